@@ -8,6 +8,8 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod packed;
+#[cfg(target_arch = "x86_64")]
+mod shuffles;
 #[cfg(test)]
 mod tests;
 
@@ -104,7 +106,14 @@ pub(crate) trait Isa: Copy {
     /// `input` must be [`UNPACK_SLACK`] bytes longer than that, and `out` have as many spare values, which get any content.
     #[inline(always)]
     fn unpack<T: Integer, const ZIGZAG: bool>(self, input: &[u8], len: usize, out: &mut [T]) -> Option<usize> {
-        packed::unpack::<Self, T, ZIGZAG>(self, input, len, out)
+        packed::unpack(
+            self,
+            input,
+            len,
+            out,
+            #[inline(always)]
+            |window, slots| window.read_each::<T, ZIGZAG>(self, slots),
+        )
     }
 
     /// Writes `values` as varints and gives their size. `out` needs ten bytes for each, and [`PACK_SLACK`] more.

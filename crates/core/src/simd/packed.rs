@@ -1,7 +1,7 @@
 //! Runs of varints without vector shuffles. The ends of 64 bytes of them are found at once, so that no value waits
 //! for the length of the one before it.
 
-use super::{HIGH_BITS, Isa};
+use super::{HIGH_BITS, Isa, lanes};
 use crate::wire::varint;
 
 pub const UNPACK_SLACK: usize = 80;
@@ -50,40 +50,63 @@ pub fn ends(top_bits: u64, len: usize) -> u64 {
     !top_bits & u64::MAX >> (64 - len.clamp(1, 64))
 }
 
+/// Up to 64 bytes of whole varints, none of them over ten bytes long.
+pub struct Window<'a> {
+    pub bytes: &'a [u8; UNPACK_SLACK],
+    /// A bit for the last byte of each.
+    pub ends: u64,
+    /// The bytes that they take.
+    pub len: usize,
+    /// Whether none is over four bytes long.
+    pub is_short: bool,
+}
+
+/// Cuts `input` into windows, for `read` to write the values of each.
 #[inline(always)]
-pub fn unpack<I: Isa, T: Integer, const ZIGZAG: bool>(
-    isa: I,
+pub fn unpack<T>(
+    isa: impl Isa,
     input: &[u8],
     len: usize,
     out: &mut [T],
+    read: impl Fn(Window, &mut [T; 64]),
 ) -> Option<usize> {
     let (mut position, mut count) = (0, 0);
     while position < len {
-        let window: &[u8; UNPACK_SLACK] = input[position..].first_chunk()?;
-        let slots: &mut [T; 64] = out[count..].first_chunk_mut()?;
-        let mut ends = ends(isa.top_bits(window.first_chunk()?), len - position);
-        if ends == 0 {
+        let bytes: &[u8; UNPACK_SLACK] = input[position..].first_chunk()?;
+        let ends = ends(isa.top_bits(bytes.first_chunk()?), len - position);
+        let taken = ends.checked_ilog2()? as usize + 1;
+        // Bit n of `runK` is set where K bytes in a row, from byte n on, continue a varint.
+        let run1 = !ends & u64::MAX >> (64 - taken);
+        let run2 = run1 & run1 >> 1;
+        let run4 = run2 & run2 >> 2;
+        if run4 & run4 >> 4 & run2 >> 8 != 0 {
             return None;
         }
-        let (mut start, mut index) = (0, 0);
+        read(Window { bytes, ends, len: taken, is_short: run4 == 0 }, out[count..].first_chunk_mut()?);
+        position += taken;
+        count += ends.count_ones() as usize;
+    }
+    Some(count)
+}
+
+impl Window<'_> {
+    #[inline(always)]
+    pub fn read_each<T: Integer, const ZIGZAG: bool>(self, isa: impl Isa, slots: &mut [T; 64]) {
+        let (mut start, mut index, mut ends) = (0, 0, self.ends);
         while ends != 0 {
             let end = ends.trailing_zeros() as usize + 1;
-            let bytes = &window[start & 63..];
+            let bytes: &[u8; 10] = lanes(self.bytes, start & 63);
+            let word = u64::from_le_bytes(*lanes(bytes, 0));
             let raw = match end - start {
-                size @ ..=8 => isa.gather(u64::from_le_bytes(*bytes.first_chunk()?) & u64::MAX >> (64 - 8 * size)),
-                size @ ..=10 => {
-                    let top = u64::from(bytes[8] & 0x7f) << 56 | u64::from(bytes[size - 1] & (size - 9) as u8) << 63;
-                    isa.gather(u64::from_le_bytes(*bytes.first_chunk()?)) | top
+                size @ ..=8 => isa.gather(word & u64::MAX >> (64 - 8 * size)),
+                size => {
+                    isa.gather(word) | u64::from(bytes[8] & 0x7f) << 56 | u64::from(bytes[9] & (size - 9) as u8) << 63
                 }
-                _ => return None,
             };
             slots[index & 63] = T::from_varint::<ZIGZAG>(raw);
             (start, index, ends) = (end, index + 1, ends & (ends - 1));
         }
-        position += start;
-        count += index;
     }
-    Some(count)
 }
 
 #[inline(always)]
