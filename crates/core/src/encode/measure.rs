@@ -33,25 +33,26 @@ impl Column {
             || tiles::for_each(
                 &self.written,
                 0..self.len,
-                &mut Adder { heads, tags, keeps_zero: !self.omits_zero, sizes }
+                &mut Adder { isa, heads, tags, keeps_zero: !self.omits_zero, sizes }
             )
         ));
     }
 }
 
-struct Adder<'a, H> {
+struct Adder<'a, I, H> {
+    isa: I,
     heads: H,
     tags: u32,
     keeps_zero: bool,
     sizes: &'a mut [u32],
 }
 
-impl<H: Heads> Tile for Adder<'_, H> {
+impl<I: Isa, H: Heads> Tile for Adder<'_, I, H> {
     #[inline(always)]
     fn visit<const N: usize>(&mut self, first: usize, written: u64) {
         let (heads, sizes) = (self.heads.at::<N>(first), lanes_mut::<_, N>(self.sizes, first));
         let is_short = H::FIXED.is_none() && N > 1 && tiles::are_short::<H, N>(heads);
-        let own: [u32; N] = if is_short { [1; N] } else { tiles::each(|at| H::size(heads[at])) };
+        let own: [u32; N] = if is_short { [1; N] } else { H::sizes(self.isa, heads) };
         for at in 0..N {
             let size = self.tags + own[at] + if H::IS_LENGTH { heads[at] as u32 } else { 0 };
             sizes[at] += if tiles::is_written(written, at, heads[at], self.keeps_zero) { size } else { 0 };

@@ -6,7 +6,7 @@ use std::ops::Range;
 use arrow_buffer::bit_chunk_iterator::BitChunks;
 
 use super::slots::Mask;
-use crate::simd::{Integer, lanes};
+use crate::simd::{Integer, Isa, lanes};
 use crate::wire::varint;
 
 const LANES: usize = 16;
@@ -53,8 +53,12 @@ pub trait Heads: Copy {
     fn at<const N: usize>(self, first: usize) -> [u64; N];
 
     #[inline(always)]
-    fn size(head: u64) -> u32 {
-        Self::FIXED.unwrap_or_else(|| varint::size(head))
+    fn sizes<const N: usize>(isa: impl Isa, heads: [u64; N]) -> [u32; N] {
+        match Self::FIXED {
+            Some(size) => [size; N],
+            None if N == 1 => each(|at| varint::size(heads[at])),
+            None => each(|at| isa.size_in_lane(heads[at])),
+        }
     }
 }
 

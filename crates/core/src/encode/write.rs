@@ -9,7 +9,7 @@ use super::column::{Bytes, Column, Frame, Tag, Values};
 use super::tiles::{self, Bodies, Heads, Lengths, Tile, Unwritten, each, with_heads};
 use crate::simd::{HIGH_BITS, Isa, Pieces, Portable, lanes, lanes_mut};
 
-/// Spare bytes after the output, which are read and written back unchanged.
+/// Spare bytes after the output, which get any content.
 pub const OUTPUT_SLACK: usize = 64;
 
 /// Elements that are written at a time, so that one huge list stays in cache as a block of rows does.
@@ -101,23 +101,62 @@ struct HeadWriter<'a, I, H> {
 impl<I: Isa, H: Heads> Tile for HeadWriter<'_, I, H> {
     #[inline(always)]
     fn visit<const N: usize>(&mut self, first: usize, written: u64) {
-        let Self { isa, tag, keeps_zero, .. } = *self;
-        let (heads, shift) = (self.heads.at::<N>(first), 8 * tag.size % 64);
-        // The first eight bytes of each number, and its size.
-        let (words, own): ([u64; N], [u32; N]) = match H::FIXED {
-            Some(size) => (heads, [size; N]),
-            None if tiles::are_short::<H, N>(heads) => (heads, [1; N]),
-            None => {
-                let own: [u32; N] = each(|at| H::size(heads[at]));
-                let spread = |head| if N == 1 { isa.spread(head) } else { Portable.spread(head) };
-                (each(|at| spread(heads[at]) | HIGH_BITS & !u64::MAX.unbounded_shl(8 * (own[at] - 1))), own)
-            }
-        };
-        let sizes: [u32; N] =
-            each(|at| if tiles::is_written(written, at, heads[at], keeps_zero) { tag.size + own[at] } else { 0 });
+        let heads = self.heads.at::<N>(first);
+        let is_short = H::FIXED.is_none() && tiles::are_short::<H, N>(heads);
+        match (H::FIXED, self.tag.size) {
+            (None, ..=2) if is_short => self.write_alike::<N, 2, 1>(first, written, heads),
+            (Some(4), ..=4) => self.write_alike::<N, 4, 4>(first, written, heads),
+            (Some(8), ..=4) => self.write_alike::<N, 4, 8>(first, written, heads),
+            _ => self.write_any(first, written, heads),
+        }
+    }
+}
+
+impl<I: Isa, H: Heads> HeadWriter<'_, I, H> {
+    /// Moves the cursors along, and gives where they were and by how much.
+    #[inline(always)]
+    fn advance<const N: usize>(&mut self, first: usize, written: u64, heads: [u64; N], own: [u32; N]) -> [[u32; N]; 2] {
+        let is_written = |at| tiles::is_written(written, at, heads[at], self.keeps_zero);
+        let sizes: [u32; N] = each(|at| if is_written(at) { self.tag.size + own[at] } else { 0 });
         let cursors = lanes_mut::<_, N>(self.target.cursors, first - self.target.first);
         let starts = *cursors;
         *cursors = each(|at| starts[at] + sizes[at]);
+        [starts, sizes]
+    }
+
+    /// Numbers of `OWN` bytes each need only plain stores. That of the tag has `TAG` bytes, of which the number covers
+    /// any that are too many.
+    #[inline(always)]
+    fn write_alike<const N: usize, const TAG: usize, const OWN: usize>(
+        &mut self,
+        first: usize,
+        written: u64,
+        heads: [u64; N],
+    ) {
+        let [starts, sizes] = self.advance(first, written, heads, [OWN as u32; N]);
+        let (out, tag) = (&mut *self.target.out, self.tag);
+        // A slot that is left out goes to the slack, which spares a branch.
+        let slack = (out.len() - OUTPUT_SLACK) as u32;
+        let lanes = (each::<u32, N>(|at| if sizes[at] == 0 { slack } else { starts[at] }), heads);
+        let (starts, heads) = hidden::<_, N>(&lanes);
+        for at in 0..N {
+            let to = lanes_mut::<u8, 16>(out, starts[at] as usize);
+            to[..TAG].copy_from_slice(&tag.bytes.to_le_bytes()[..TAG]);
+            to[tag.size as usize % 8..][..OWN].copy_from_slice(&heads[at].to_le_bytes()[..OWN]);
+        }
+    }
+
+    #[inline(always)]
+    fn write_any<const N: usize>(&mut self, first: usize, written: u64, heads: [u64; N]) {
+        let (isa, tag, shift) = (self.isa, self.tag, 8 * self.tag.size % 64);
+        let own = H::sizes(isa, heads);
+        let spread = |head| if N == 1 { isa.spread(head) } else { Portable.spread(head) };
+        // The first eight bytes of each number.
+        let words: [u64; N] = match H::FIXED {
+            Some(_) => heads,
+            None => each(|at| spread(heads[at]) | HIGH_BITS & !u64::MAX.unbounded_shl(8 * (own[at] - 1))),
+        };
+        let [starts, sizes] = self.advance(first, written, heads, own);
         put(isa, self.target.out, starts, each(|at| tag.bytes | words[at] << shift), each(|at| sizes[at].min(8)));
         if sizes.iter().fold(0, |most, &size| size.max(most)) > 8 {
             let top = |head: u64| if H::FIXED.is_some() { 0 } else { head >> 56 | head >> 63 << 8 };
@@ -127,11 +166,16 @@ impl<I: Isa, H: Heads> Tile for HeadWriter<'_, I, H> {
     }
 }
 
+/// Keeps the work on `N` lanes in vectors: the compiler would otherwise unroll it into the loop that stores them.
+#[inline(always)]
+fn hidden<T, const N: usize>(lanes: &T) -> &T {
+    if N > 1 { std::hint::black_box(lanes) } else { lanes }
+}
+
 #[inline(always)]
 fn put<const N: usize>(isa: impl Isa, out: &mut [u8], starts: [u32; N], words: [u64; N], sizes: [u32; N]) {
-    // Hiding the arrays keeps the work above in vectors: the compiler would otherwise unroll it into this loop.
     let lanes = (starts, words, sizes);
-    let (starts, words, sizes) = if N > 1 { std::hint::black_box(&lanes) } else { &lanes };
+    let (starts, words, sizes) = hidden::<_, N>(&lanes);
     isa.put_words(out, starts, words, sizes);
 }
 

@@ -44,6 +44,11 @@ impl Isa for Avx512 {
     }
 
     #[inline(always)]
+    fn size_in_lane(self, value: u64) -> u32 {
+        crate::wire::varint::size(value)
+    }
+
+    #[inline(always)]
     fn top_bits(self, bytes: &[u8; 64]) -> u64 {
         // SAFETY: `self` proves AVX-512.
         unsafe { _mm512_movepi8_mask(bytemuck::cast(*bytes)) }

@@ -43,6 +43,14 @@ pub(crate) trait Isa: Copy {
         pairs & 0x007f_007f_007f_007f | (pairs & 0x3f80_3f80_3f80_3f80) << 1
     }
 
+    /// The size of a varint, in steps that vectors have. Few can count leading zeros.
+    #[inline(always)]
+    fn size_in_lane(self, value: u64) -> u32 {
+        let (low, high) = ((value >> 7) as i32 & 0x0fff_ffff, (value >> 35) as i32);
+        let (rest, least) = if high == 0 { (low, 1) } else { (high, 5) };
+        [0, 7, 14, 21, 28].into_iter().fold(least, |size, bits| size + u32::from(rest >= 1 << bits))
+    }
+
     /// The top bit of each byte.
     #[inline(always)]
     fn top_bits(self, bytes: &[u8; 64]) -> u64 {
