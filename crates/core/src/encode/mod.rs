@@ -48,6 +48,10 @@ const SLICE_BYTES: usize = 64 << 20;
 const BLOCK_BYTES: u32 = 64 << 10;
 const FEWEST_BLOCK_ROWS: usize = 128;
 
+/// Rows of these sizes lie too far apart for the processor to fetch them ahead as a column is written, yet a block of
+/// them fits its cache. One sweep over the block brings them there for less.
+const SWEPT_ROW_BYTES: Range<usize> = 256..4096;
+
 const CACHED_BINDINGS: usize = 8;
 
 #[derive(Debug)]
@@ -211,6 +215,10 @@ impl Batch<'_> {
         while first < rows {
             let fitting = starts[first..].partition_point(|start| start - starts[first] < BLOCK_BYTES);
             let end = rows.min(first + fitting.max(FEWEST_BLOCK_ROWS).next_multiple_of(64));
+            let block = &mut out[starts[first] as usize..starts[end] as usize];
+            if SWEPT_ROW_BYTES.contains(&(block.len() / (end - first))) {
+                block.fill(0);
+            }
             columns.iter().for_each(|column| column.write(isa, first, &mut starts[first..end], out));
             first = end;
         }
