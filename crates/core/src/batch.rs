@@ -57,20 +57,23 @@ impl<'a> Records<'a> {
         Self { offsets: &self.offsets[rows.start..=rows.end], validity, ..*self }
     }
 
-    /// Cuts the records into runs of about `bytes` bytes, where a record counts as a little more than its size.
-    pub fn runs(self, bytes: usize) -> impl Iterator<Item = Self> {
-        let weight = move |row: usize| self.offsets[row] as usize + 16 * row;
-        let mut start = Some(0);
-        std::iter::from_fn(move || {
-            let from = start?;
-            let (mut low, mut high) = ((from + 1).min(self.len()), self.len());
-            while low < high {
-                let middle = low.midpoint(high);
-                if weight(middle) - weight(from) < bytes { low = middle + 1 } else { high = middle }
+    /// The size of the records, where each counts as a little more than its bytes.
+    pub fn weight(&self) -> usize {
+        self.bytes() + 16 * self.len()
+    }
+
+    /// Cuts the records where their weight reaches `weight`, which must not be zero.
+    pub fn split_at_weight(self, weight: usize) -> (Self, Self) {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            if self.offsets[middle] as usize - self.offsets[0] as usize + 16 * middle < weight {
+                low = middle + 1
+            } else {
+                high = middle
             }
-            start = (low < self.len()).then_some(low);
-            Some(self.slice(from..low))
-        })
+        }
+        (self.slice(0..low), self.slice(low..self.len()))
     }
 
     pub(crate) fn has_nulls(&self) -> bool {

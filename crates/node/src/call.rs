@@ -54,7 +54,7 @@ pub fn on_messages<'env>(
         let allowance = limits.allowance(input.bytes());
         let call = |first_row| Call { memory: &memory, allowance: &allowance, first_row, explains };
         let pieces = input
-            .runs(LARGEST_RUN)?
+            .runs(|_| LARGEST_RUN)?
             .into_iter()
             .map(|run| input.with(run, |records| work(records, call(run.first_row))));
         gather(pieces, |errors| input.records_of(errors))

@@ -78,7 +78,7 @@ impl Converter {
         let (converter, crew) = (self.inner.clone(), crew.clone());
         Ok(Job::start(move || {
             let input = Arc::new(Input::new(&buffers, encoding.as_deref())?);
-            let (runs, shared) = (input.runs(crew.piece_bytes(input.bytes()))?, input.clone());
+            let (runs, shared) = (input.runs(|left| crew.piece_bytes(left))?, input.clone());
             let (memory, allowance) = (Shared::new(input.bytes()), converter.options().limits.allowance(input.bytes()));
             let pieces = crew.run(runs.len(), move |piece| {
                 let call = Call { memory: &memory, allowance: &allowance, first_row: runs[piece].first_row, explains };
@@ -106,7 +106,7 @@ impl Converter {
         let buffers = input::unwrap(buffers);
         let allowance = self.limits().allowance(buffers.iter().map(Buffer::len).sum());
         let export = import::chunks(&columns, numbers, &buffers, Checks::Layout).and_then(|chunks| {
-            let pieces = slices(&chunks, usize::MAX).into_iter().map(|(chunk, first_row, rows)| {
+            let pieces = slices(&chunks, |left| left).into_iter().map(|(chunk, first_row, rows)| {
                 binaries(self.inner.encode(
                     &columns[chunk],
                     &rows,
@@ -140,7 +140,8 @@ impl Converter {
             let chunks = import::chunks(&columns, &numbers, &buffers, Checks::Layout)?;
             let bytes = buffers.iter().map(Buffer::len).sum::<usize>().max(1);
             let rows = chunks.iter().map(StructArray::len).sum::<usize>();
-            let slices = slices(&chunks, rows.div_ceil(bytes.div_ceil(crew.piece_bytes(bytes))).max(1));
+            let row_bytes = bytes.div_ceil(rows.max(1));
+            let slices = slices(&chunks, |left| crew.piece_bytes(left * row_bytes).div_ceil(row_bytes));
             let (memory, allowance) = (Shared::new(bytes), converter.options().limits.allowance(bytes));
             let pieces = crew.run(slices.len(), move |piece| {
                 let (chunk, first_row, rows) = &slices[piece];
@@ -229,19 +230,20 @@ fn no_records(errors: &[Error]) -> BinaryArray {
     BinaryArray::new_null(errors.len())
 }
 
-/// The chunks in slices of at most `rows` rows, each with the number of its chunk and of its first row.
-fn slices(chunks: &[StructArray], rows: usize) -> Vec<(usize, usize, StructArray)> {
-    let (mut slices, mut first_row) = (Vec::new(), 0);
+/// The chunks in slices, each with the number of its chunk and of its first row. `most` gives the rows that a slice may
+/// have from those that are left.
+fn slices(chunks: &[StructArray], most: impl Fn(usize) -> usize) -> Vec<(usize, usize, StructArray)> {
+    let (mut slices, mut first_row, rows) = (Vec::new(), 0, chunks.iter().map(StructArray::len).sum::<usize>());
     for (index, chunk) in chunks.iter().enumerate() {
-        if chunk.len() <= rows {
-            slices.push((index, first_row, chunk.clone()));
-        } else {
-            let starts = (0..chunk.len()).step_by(rows);
-            slices.extend(
-                starts.map(|start| (index, first_row + start, chunk.slice(start, rows.min(chunk.len() - start)))),
-            );
+        let mut rest = chunk.clone();
+        while most(rows - first_row) < rest.len() {
+            let len = most(rows - first_row);
+            slices.push((index, first_row, rest.slice(0, len)));
+            (rest, first_row) = (rest.slice(len, rest.len() - len), first_row + len);
         }
-        first_row += chunk.len();
+        let len = rest.len();
+        slices.push((index, first_row, rest));
+        first_row += len;
     }
     slices
 }

@@ -41,14 +41,19 @@ impl Input {
         self.chunks.iter().map(|(offsets, data, _)| data.len() + 16 * offsets.len()).sum()
     }
 
-    /// The records in runs of about `bytes` bytes.
-    pub fn runs(&self, bytes: usize) -> Result<Vec<Run>> {
-        let (mut runs, mut first_row) = (Vec::new(), 0);
-        for (chunk, (offsets, data, nulls)) in self.chunks.iter().enumerate() {
-            let mut start = 0;
-            for run in Records::new(offsets, data, nulls.as_ref())?.runs(bytes) {
+    /// The records in runs, at least one for each chunk. `size` gives the bytes of a run from those that are left.
+    pub fn runs(&self, size: impl Fn(usize) -> usize) -> Result<Vec<Run>> {
+        let (mut runs, mut first_row, mut left) = (Vec::new(), 0, self.bytes());
+        for (chunk, (offsets, data, _)) in self.chunks.iter().enumerate() {
+            let (mut rest, mut start) = (Records::new(offsets, data, None)?, 0);
+            loop {
+                let run;
+                (run, rest) = rest.split_at_weight(size(left));
                 runs.push(Run { chunk, start, len: run.len(), first_row });
-                (start, first_row) = (start + run.len(), first_row + run.len());
+                (start, first_row, left) = (start + run.len(), first_row + run.len(), left - run.weight());
+                if rest.is_empty() {
+                    break;
+                }
             }
         }
         Ok(runs)

@@ -44,9 +44,10 @@ impl Crew {
         self.threads
     }
 
-    /// The size of a piece: several for each thread, so that they end together, yet worth a batch of its own.
-    pub fn piece_bytes(&self, total: usize) -> usize {
-        (total / (4 * self.threads)).clamp(256 << 10, 2 << 20)
+    /// The size of the next piece, given the bytes that are left. Pieces shrink, so that the threads end together, yet
+    /// each is worth a batch of its own.
+    pub fn piece_bytes(&self, left: usize) -> usize {
+        (left / (2 * self.threads)).clamp(256 << 10, 4 << 20)
     }
 
     /// The results of `work` for each number below `pieces`, in order, up to and with the first error.
