@@ -10,14 +10,17 @@ const MOST_ROUNDS = 12
 /** A slow contender drops out of later rounds once it has had this long. */
 const BUDGET_MS = 1500
 
-/** The fastest pass of each contender, in nanoseconds. They take turns, since noise comes in spells and only adds time. */
+/**
+ * The fastest pass of each contender, in nanoseconds. They take turns, since noise comes in spells and only adds time.
+ * `patience` multiplies the turns.
+ */
 export async function race<Name extends string>(
   passes: Record<Name, Pass>,
-  beforeEach?: () => Promise<void>,
+  { beforeEach, patience = 1 }: { beforeEach?: () => Promise<void>; patience?: number } = {},
 ): Promise<Record<Name, number>> {
   const runners = Object.entries<Pass>(passes).map(([name, pass]) => ({ name, pass, best: Infinity, spent: 0 }))
-  for (let round = 0; round < MOST_ROUNDS; round++) {
-    for (const runner of runners.filter(({ spent }) => round < FEWEST_ROUNDS || spent < BUDGET_MS)) {
+  for (let round = 0; round < patience * MOST_ROUNDS; round++) {
+    for (const runner of runners.filter(({ spent }) => round < FEWEST_ROUNDS || spent < patience * BUDGET_MS)) {
       const bench = new Bench({ iterations: 1, time: 60, warmup: false, throws: true })
       bench.add(runner.name, runner.pass, { beforeEach, async: runner.pass.constructor.name === 'AsyncFunction' })
       const [{ result }] = await bench.run()

@@ -7,6 +7,9 @@ import { converterFor, repeated, toVector, type Workload } from './workloads.js'
 
 const ROWS = 200_000
 
+/** A call is long and needs both cores, so few escape the noise. */
+const PATIENCE = 5
+
 /** Each call starts from an idle process, so that it does not compete with the collection of the last one's output. */
 const rest = () => setTimeout(60)
 
@@ -44,7 +47,7 @@ export async function compareThreads(workload: Workload): Promise<void> {
       (call: () => unknown): Pass =>
       async () =>
         void (await call())
-    const best = await race({ sync: pass(sync), one: pass(onOne), two: pass(onTwo) }, rest)
+    const best = await race({ sync: pass(sync), one: pass(onOne), two: pass(onTwo) }, { beforeEach: rest, patience: PATIENCE })
     const held = await sharesHeld(onTwo)
     const nanos = [best.sync, best.one, best.two].map((total) => figure(total / ROWS))
     rows.push([name, ...nanos, times(best.one / best.two), times(best.sync / best.two), ...held])

@@ -53,7 +53,9 @@ impl Schema {
             let is_packed = field.is_repeated() && field.kind.is_packable() && rng.bool();
             let wire_type = if is_packed { WireType::Len } else { field.kind.wire_type() };
             let count = if is_packed { rng.usize(..90) >> rng.u8(..7) } else { 1 };
-            let body: Vec<u8> = (0..count).flat_map(|_| self.value(rng, field, depth)).collect();
+            // Vector code has paths of its own for lists whose varints are all short.
+            let mask = [u64::MAX, u64::MAX, (1 << 28) - 1, (1 << 14) - 1][rng.usize(..4)];
+            let body: Vec<u8> = (0..count).flat_map(|_| self.value(rng, field, mask, depth)).collect();
             encode_varint(wire_type.tag(number).into(), &mut out);
             if wire_type == WireType::Len {
                 encode_varint(body.len() as u64, &mut out);
@@ -66,8 +68,8 @@ impl Schema {
         out
     }
 
-    fn value(&self, rng: &mut Rng, field: &Field, depth: usize) -> Vec<u8> {
-        let (mut out, bits) = (Vec::new(), rng.u64(..).unbounded_shr(rng.u32(..80)));
+    fn value(&self, rng: &mut Rng, field: &Field, mask: u64, depth: usize) -> Vec<u8> {
+        let (mut out, bits) = (Vec::new(), rng.u64(..).unbounded_shr(rng.u32(..80)) & mask);
         match (field.kind, field.kind.wire_type()) {
             (Kind::Message(id) | Kind::Group(id), _) if depth < 4 => out = self.fields(rng, id, depth + 1),
             (Kind::Message(_) | Kind::Group(_), _) => {}

@@ -93,9 +93,9 @@ impl Isa for Avx2 {
             len,
             out,
             #[inline(always)]
-            |window, slots| match window.is_short {
-                true => self.unpack_short::<T, ZIGZAG>(window, slots),
-                false => window.read_each::<T, ZIGZAG>(self, slots),
+            |window, slots| match window.is_past_four {
+                false => self.unpack_short::<T, ZIGZAG>(window, slots),
+                true => window.read_each::<T, ZIGZAG>(self, slots),
             },
         )
     }

@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::avx2::Avx2;
-use super::{Integer, Isa, Pieces, lanes_mut, packed};
+use super::{Integer, Isa, Pieces, lanes, lanes_mut, packed};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Avx512(Avx2);
@@ -92,29 +92,20 @@ impl Isa for Avx512 {
 
     #[inline(always)]
     fn unpack<T: Integer, const ZIGZAG: bool>(self, input: &[u8], len: usize, out: &mut [T]) -> Option<usize> {
-        let (mut position, mut count) = (0, 0);
-        while position < len {
-            let bytes: &[u8; 64] = input[position..].first_chunk()?;
-            let slots: &mut [T; 64] = out[count..].first_chunk_mut()?;
-            let ends = packed::ends(self.top_bits(bytes), len - position);
-            let taken = ends.checked_ilog2()? + 1;
-            // Bit n of `runK` is set where K bytes in a row, from byte n on, continue a varint.
-            let run1 = !ends & u64::MAX >> (64 - taken);
-            let run2 = run1 & run1 >> 1;
-            let run4 = run2 & run2 >> 2;
-            let run8 = run4 & run4 >> 4;
-            let chunk = Chunk::new(self, bytes, ends);
-            if run4 == 0 {
-                chunk.unpack_short::<T, ZIGZAG>(slots);
-            } else if run8 & run2 >> 8 == 0 {
-                chunk.unpack_long::<T, ZIGZAG>(slots, run8 != 0);
-            } else {
-                return None;
-            }
-            position += taken as usize;
-            count += chunk.count;
-        }
-        Some(count)
+        packed::unpack(
+            self,
+            input,
+            len,
+            out,
+            #[inline(always)]
+            |window, slots| {
+                let chunk = Chunk::new(self, lanes(window.bytes, 0), window.ends);
+                match window.is_past_four {
+                    false => chunk.unpack_short::<T, ZIGZAG>(slots),
+                    true => chunk.unpack_long::<T, ZIGZAG>(slots, window.is_past_eight),
+                }
+            },
+        )
     }
 
     #[inline(always)]

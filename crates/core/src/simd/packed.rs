@@ -1,4 +1,4 @@
-//! Runs of varints without vector shuffles. The ends of 64 bytes of them are found at once, so that no value waits
+//! Runs of varints, and the way to read and write them one by one. The ends of 64 bytes of them are found at once, so that no value waits
 //! for the length of the one before it.
 
 use super::{HIGH_BITS, Isa, lanes};
@@ -51,14 +51,16 @@ pub fn ends(top_bits: u64, len: usize) -> u64 {
 }
 
 /// Up to 64 bytes of whole varints, none of them over ten bytes long.
+#[cfg_attr(not(target_arch = "x86_64"), expect(dead_code, reason = "only vector code asks for the lengths"))]
 pub struct Window<'a> {
     pub bytes: &'a [u8; UNPACK_SLACK],
     /// A bit for the last byte of each.
     pub ends: u64,
     /// The bytes that they take.
     pub len: usize,
-    /// Whether none is over four bytes long.
-    pub is_short: bool,
+    /// Whether any is longer than that many bytes.
+    pub is_past_four: bool,
+    pub is_past_eight: bool,
 }
 
 /// Cuts `input` into windows, for `read` to write the values of each.
@@ -79,10 +81,14 @@ pub fn unpack<T>(
         let run1 = !ends & u64::MAX >> (64 - taken);
         let run2 = run1 & run1 >> 1;
         let run4 = run2 & run2 >> 2;
-        if run4 & run4 >> 4 & run2 >> 8 != 0 {
+        let run8 = run4 & run4 >> 4;
+        if run8 & run2 >> 8 != 0 {
             return None;
         }
-        read(Window { bytes, ends, len: taken, is_short: run4 == 0 }, out[count..].first_chunk_mut()?);
+        read(
+            Window { bytes, ends, len: taken, is_past_four: run4 != 0, is_past_eight: run8 != 0 },
+            out[count..].first_chunk_mut()?,
+        );
         position += taken;
         count += ends.count_ones() as usize;
     }

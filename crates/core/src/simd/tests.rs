@@ -70,6 +70,15 @@ fn a_cut_or_overlong_varint_is_refused_at_any_position() {
 }
 
 #[test]
+fn the_size_of_a_varint_agrees_with_prost_at_every_width() {
+    for value in (0..64).flat_map(|bit| [(1 << bit) - 1, 1 << bit]).chain([u64::MAX]) {
+        for level in Level::available() {
+            assert_eq!(with_isa!(level, |isa| isa.size_in_lane(value)) as usize, wire([value]).len(), "{level:?}");
+        }
+    }
+}
+
+#[test]
 fn a_running_sum_of_the_first_odd_numbers_is_the_squares() {
     for level in Level::available() {
         for len in 0..40 {
