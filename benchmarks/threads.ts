@@ -47,7 +47,10 @@ export async function compareThreads(workload: Workload): Promise<void> {
       (call: () => unknown): Pass =>
       async () =>
         void (await call())
-    const best = await race({ sync: pass(sync), one: pass(onOne), two: pass(onTwo) }, { beforeEach: rest, patience: PATIENCE })
+    const best = await race(
+      { sync: pass(sync), one: pass(onOne), two: pass(onTwo) },
+      { beforeEach: rest, patience: PATIENCE },
+    )
     const held = await sharesHeld(onTwo)
     const nanos = [best.sync, best.one, best.two].map((total) => figure(total / ROWS))
     rows.push([name, ...nanos, times(best.one / best.two), times(best.sync / best.two), ...held])

@@ -24,7 +24,7 @@ export class Cells {
   /** A column with no value set. */
   column(length: number): unknown[] {
     this.#left -= COLUMN_BYTES + CELL_BYTES * length
-    if (this.#left >= 0) return Array.from({ length })
+    if (this.#left >= 0) return Array<unknown>(length).fill(undefined)
     throw new ProtobufError(
       'LIMIT',
       'cannot encode these rows: they set so many different fields that their columns would be larger than ' +

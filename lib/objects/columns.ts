@@ -150,7 +150,7 @@ export class ColumnMaker {
     const message = owner.typeOf(field)
     if (message.isEntry) return this.messages(message, values, level + 1)
     const forms = faults.map(values, (value) => formOf(value, field, message))
-    const present = [...new Set(forms)].filter((form) => form !== null)
+    const present = [...new Set(forms.filter((form) => form !== null))]
     if (present.length === 1) return this.#inForm(present[0], message, field, values, level + 1)
     // The core takes a struct of unnamed columns as one column in several forms.
     const only = (form: Form) => values.map((value, slot) => (forms[slot] === form ? value : null))

@@ -34,14 +34,15 @@ export class Faults {
 
   /** Converts each value that is not null. One that is {@link Unfit} becomes a fault, and null. */
   map<T>(values: readonly unknown[], convert: (value: NonNullable<unknown>) => T): (T | null)[] {
-    const converted = []
+    const converted = Array<T | null>(values.length).fill(null)
     for (let slot = 0; slot < values.length; slot++) {
+      const value = values[slot]
+      if (value == null) continue
       try {
-        converted.push(values[slot] == null ? null : (convert(values[slot]!) ?? null))
+        converted[slot] = convert(value) ?? null
       } catch (error) {
         if (!(error instanceof Unfit)) throw error
         this.add(slot, error.cause, error.thrown)
-        converted.push(null)
       }
     }
     return converted
