@@ -4,7 +4,7 @@
  * - `MALFORMED`: a record or a file is not valid.
  * - `UNENCODABLE`: a column or a value does not fit its field.
  * - `LIMIT`: the schema or the input is past a limit.
- * - `IO`: a server, a store or a disk that a job or the registry needs has failed or refused.
+ * - `IO`: a disk, a store or a server has failed or refused.
  */
 export type ErrorCode = 'SCHEMA' | 'OPTION' | 'MALFORMED' | 'UNENCODABLE' | 'LIMIT' | 'IO'
 

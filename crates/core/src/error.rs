@@ -14,6 +14,8 @@ pub enum Code {
     Malformed,
     Unencodable,
     Limit,
+    /// A disk failed. The core has no use for it.
+    Io,
 }
 
 impl Code {
@@ -24,6 +26,7 @@ impl Code {
             Self::Malformed => "MALFORMED",
             Self::Unencodable => "UNENCODABLE",
             Self::Limit => "LIMIT",
+            Self::Io => "IO",
         }
     }
 }

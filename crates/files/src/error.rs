@@ -36,11 +36,12 @@ impl Failure {
 
     /// For what the operating system refused. `verb` is "read" or "write".
     pub(crate) fn system(verb: &str, file: &str, error: &io::Error) -> Error {
+        use ErrorKind::*;
         let (code, way_out) = match error.kind() {
-            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
-                (Code::Limit, "Make room, or write somewhere else.")
-            }
-            _ => (Code::Option, "Check the path and its permissions."),
+            NotFound | PermissionDenied | AlreadyExists | IsADirectory | NotADirectory | InvalidFilename
+            | ReadOnlyFilesystem => (Code::Option, "Check the path and its permissions."),
+            StorageFull | QuotaExceeded | FileTooLarge => (Code::Io, "Make room, or write somewhere else."),
+            _ => (Code::Io, "Check the disk, and try again."),
         };
         Self::of_file(verb, file, code, format!("{error}. {way_out}"))
     }

@@ -2,12 +2,13 @@
 
 use std::fmt::Display;
 use std::fs::{self, File};
-use std::io::{self, BufReader, Seek};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_ipc::reader::{FileReader, StreamReader, read_footer_length};
 use arrow_schema::ArrowError;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use pbarrow_core::error::Code;
@@ -21,6 +22,8 @@ use crate::text::TextReader;
 
 /// The size to aim at for a batch that is read from Parquet.
 const BATCH_BYTES: i64 = 1 << 20;
+
+type Batches = Box<dyn RecordBatchReader + Send>;
 
 /// Reads files one after another. Each gives at least one batch, so that a schema without rows is not lost.
 pub struct TableReader {
@@ -56,34 +59,41 @@ impl TableReader {
             }
             _ => return Ok(Box::new(TextReader::new(file, window, named, self.columns.clone(), self.exact_text)?)),
         };
-        let mut is_too_deep = false;
-        let open = || -> Result<Box<dyn RecordBatchReader + Send>, ArrowError> {
-            if format == Format::Arrows {
-                return Ok(Box::new(StreamReader::try_new(BufReader::new(window.into_patient_reader()), None)?));
-            }
-            let seekable = match path.filter(|_| !window.is_packed()) {
-                Some(path) => {
-                    let unread = window.left().unwrap_or(0).saturating_sub(window.bytes().len() as u64);
-                    self.progress.bytes_read.fetch_add(unread, Relaxed);
-                    File::open(path)?
+        let batches = match format {
+            Format::Arrows => reading(&file, format, || stream(window))?,
+            _ => {
+                let seekable = self.seekable(&file, format, path, window)?;
+                if format == Format::Parquet && nesting::is_too_deep(&seekable) {
+                    let cause = format!("its schema nests more than {} levels deep. Flatten it.", nesting::MOST_LEVELS);
+                    return Err(Failure::reading(&file, Code::Limit, cause));
                 }
-                None => spool(window)?,
-            };
-            if format == Format::Arrow {
-                return Ok(Box::new(FileReader::try_new_buffered(seekable, None)?));
+                reading(&file, format, || if format == Format::Arrow { arrow(seekable) } else { parquet(seekable) })?
             }
-            is_too_deep = nesting::is_too_deep(&seekable);
-            if is_too_deep {
-                let cause = format!("its schema nests more than {} levels deep", nesting::MOST_LEVELS);
-                return Err(ArrowError::ParquetError(cause));
-            }
-            parquet(seekable)
         };
-        let batches = reading(&file, format, open).map_err(|mut failure| {
-            failure.error.code = if is_too_deep { Code::Limit } else { failure.error.code };
-            failure
-        })?;
         Ok(Box::new(Columnar { batches, format, file, rows: None }))
+    }
+
+    /// The file itself or else a copy of it, for the formats that are read from their end.
+    fn seekable(&self, file: &str, format: Format, path: Option<PathBuf>, window: Window) -> Result<File> {
+        if let Some(path) = path.filter(|_| !window.is_packed()) {
+            let unread = window.left().unwrap_or(0).saturating_sub(window.bytes().len() as u64);
+            self.progress.bytes_read.fetch_add(unread, Relaxed);
+            return File::open(path).map_err(|error| Failure::system("read", file, &error));
+        }
+        let unwritable = |error: io::Error| {
+            let folder = printable(&std::env::temp_dir().to_string_lossy());
+            let cause =
+                format!("it needs a copy in {folder}, which failed: {error}. Set TMPDIR to a folder with room.");
+            Failure::reading(file, Code::Io, cause)
+        };
+        let (mut copy, mut rest) =
+            (nameless().map_err(unwritable)?, BufReader::with_capacity(256 << 10, window.into_patient_reader()));
+        while let bytes @ [_, ..] = rest.fill_buf().map_err(|error| corrupt(file, format, error))? {
+            let size = bytes.len();
+            copy.write_all(bytes).map_err(unwritable)?;
+            rest.consume(size);
+        }
+        Ok(copy)
     }
 }
 
@@ -100,7 +110,7 @@ impl Source for TableReader {
 }
 
 struct Columnar {
-    batches: Box<dyn RecordBatchReader + Send>,
+    batches: Batches,
     format: Format,
     file: String,
     /// The rows so far, once there has been a batch.
@@ -120,7 +130,21 @@ impl Source for Columnar {
     }
 }
 
-fn parquet(file: File) -> Result<Box<dyn RecordBatchReader + Send>, ArrowError> {
+fn stream(window: Window) -> Result<Batches, ArrowError> {
+    Ok(Box::new(StreamReader::try_new(BufReader::new(window.into_patient_reader()), None)?))
+}
+
+fn arrow(mut file: File) -> Result<Batches, ArrowError> {
+    // arrow-ipc sets memory aside for the footer before it looks whether the file has that much.
+    let (end, mut tail) = (file.seek(SeekFrom::End(-10))?, [0; 10]);
+    file.read_exact(&mut tail)?;
+    if read_footer_length(tail)? as u64 > end {
+        return Err(ArrowError::IpcError("its footer is longer than the file".to_owned()));
+    }
+    Ok(Box::new(FileReader::try_new_buffered(file, None)?))
+}
+
+fn parquet(file: File) -> Result<Batches, ArrowError> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
     let groups = builder.metadata().row_groups().iter();
     let widest = groups.map(|group| group.total_byte_size() / group.num_rows().max(1)).max().unwrap_or(0);
@@ -128,8 +152,8 @@ fn parquet(file: File) -> Result<Box<dyn RecordBatchReader + Send>, ArrowError> 
     Ok(Box::new(builder.with_batch_size(rows as usize).build()?))
 }
 
-/// A copy in a file without a name, for the formats that are read from their end.
-fn spool(window: Window) -> io::Result<File> {
+/// A temporary file, which is gone once it is closed.
+fn nameless() -> io::Result<File> {
     static MADE: AtomicUsize = AtomicUsize::new(0);
     let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
     let path =
@@ -137,10 +161,8 @@ fn spool(window: Window) -> io::Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let mut file = options.read(true).write(true).create_new(true).open(&path)?;
+    let file = options.read(true).write(true).create_new(true).open(&path)?;
     fs::remove_file(path)?;
-    io::copy(&mut window.into_patient_reader(), &mut file)?;
-    file.rewind()?;
     Ok(file)
 }
 
