@@ -118,7 +118,9 @@ test('what Polars writes is encoded', async (t) => {
   )
 })
 
-test('the main entry loads nothing of files, jobs or the command line', (t) => {
+const withModuleHooks = 'bun' in process.versions ? test.skip : test
+
+withModuleHooks('the main entry loads nothing of files, jobs or the command line', (t) => {
   const hook = `export const load = (url, context, next) => { if (/lib.(files|registry|jobs|cli)|commander|tinyglobby|kafkajs/.test(url)) throw new Error(url); return next(url, context) }`
   const script = (entry) =>
     `(await import('node:module')).register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)}); await import('${entry}')`

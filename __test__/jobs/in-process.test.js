@@ -259,9 +259,13 @@ test('the body of a Response is bytes, and a stop cancels a web stream', async (
   t.deepEqual(await rowsOf({ from: fromIterable(body(), { framing: 'varint' }), through }), items(100))
 
   let isCancelled = false
-  const idle = new ReadableStream({ start: (queue) => queue.enqueue(MESSAGES[0]), cancel: () => (isCancelled = true) })
   const stop = new AbortController()
-  await rowsOf({ from: fromIterable(idle), on: { afterCheckpoint: () => stop.abort() }, signal: stop.signal })
+  // On Bun, a web stream could always be a body, so it is taken only with a framing.
+  const isBun = 'bun' in process.versions
+  const first = isBun ? frame('varint', MESSAGES) : MESSAGES[0]
+  const idle = new ReadableStream({ start: (queue) => queue.enqueue(first), cancel: () => (isCancelled = true) })
+  const from = fromIterable(idle, isBun ? { framing: 'varint' } : {})
+  await rowsOf({ from, on: { afterCheckpoint: () => stop.abort() }, signal: stop.signal })
   await until(() => isCancelled)
 })
 

@@ -61,8 +61,9 @@ function seriesOf(input: unknown, isBytes: boolean): Series<unknown> {
   if (isMessage(input) || chunksOf(input)) return [input]
   if (!isSeries(input)) throw misuse('fromIterable', 'the input', input, 'an iterable, a stream or a function')
   const stream = input as Partial<Readable>
-  if (!isBytes && (stream.readableObjectMode === false || isWebByteStream(input))) {
-    const wayOut = "Set framing: 'varint' or another, or the format of a table."
+  if (!isBytes && (stream.readableObjectMode === false || mayBeWebBytes(input))) {
+    const wayOut =
+      "Set framing: 'varint' or another, or the format of a table. If each chunk is whole, pass the stream's async iterator."
     throw new ProtobufError('OPTION', `cannot tell where the messages in a stream of bytes end. ${wayOut}`)
   }
   // An error before the job starts would crash the process. Reading the stream throws it later.
@@ -70,9 +71,10 @@ function seriesOf(input: unknown, isBytes: boolean): Series<unknown> {
   return input
 }
 
-/** As the body of a `fetch` is. Only such a stream has this kind of reader. */
-function isWebByteStream(input: unknown): boolean {
+/** As the body of a `fetch` is. Only such a stream has this kind of reader, but on Bun a body looks like any other. */
+function mayBeWebBytes(input: unknown): boolean {
   if (!(input instanceof ReadableStream)) return false
+  if ('bun' in process.versions) return true
   try {
     input.getReader({ mode: 'byob' }).releaseLock()
     return true
