@@ -125,6 +125,12 @@ test('columns nest 250 levels deep, and no further', (t) => {
   t.throws(() => chain(251).encode([nestedObject(251)]), refusal('LIMIT', /250 levels/))
 })
 
+test('messages are declared up to 31 levels deep, as with protoc', (t) => {
+  const [fitting, past] = [31, 32].map((levels) => 'message A {'.repeat(levels) + '}'.repeat(levels))
+  t.is(Descriptors.fromText(fitting).messageNames().length, 31)
+  t.throws(() => Descriptors.fromText(past), refusal('SCHEMA', /31 levels/))
+})
+
 test('limits.columns counts nested columns, and only those that are selected', (t) => {
   t.is(converter('Wide', { limits: { columns: 1000 } }).schema.fields.length, 1000)
   t.throws(() => converter('Wide', { limits: { columns: 999 } }).schema, refusal('LIMIT', /limits.columns/))

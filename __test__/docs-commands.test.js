@@ -1,0 +1,52 @@
+// Runs each `pbarrow decode` of the manual in a shell. The public data is not ours to ship, so it may be absent.
+import { exec } from 'node:child_process'
+import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
+import { gzipSync } from 'node:zlib'
+
+import test from 'ava'
+import { readTable } from 'pbarrow/files'
+
+import { BIN } from './support/command.js'
+import { PAGES, programOf, project } from './support/examples.js'
+import { frame } from './support/framings.js'
+import { collect } from './support/shop.js'
+
+const DATA = new URL('../../shared/data/', import.meta.url)
+const ORDER = Buffer.from('\n\x02A1')
+
+/** By the input that a command names: the files that it needs, as bytes or from the public data, and a column it gives. */
+const INPUTS = {
+  "'dump/*.pb.gz'": [{ 'dump/1.pb.gz': gzipSync(frame('varint', [ORDER, ORDER])) }, 'id'],
+  'values.b64': [{ 'values.b64': `${Buffer.concat([Buffer.of(0, 0, 0, 0, 1, 0), ORDER]).toString('base64')}\n` }, 'id'],
+  'traces.zst': [{ '.': 'otlp/proto', 'traces.zst': 'otlp/data/astronomy-oteltraces.zst' }, 'span_id'],
+  'feeds/': [{ '.': 'gtfs-rt-nyct/proto', feeds: 'gtfs-rt-nyct/data' }, 'trip_update'],
+  "'train-*.gz'": [
+    { '.': 'tf-example-taxi/proto', 'train-0.gz': 'tf-example-taxi/data/data_tfrecord-00000-of-00002.gz' },
+    'features',
+  ],
+}
+
+for (const page of PAGES) {
+  const script = programOf(page, 'sh').replaceAll('\\\n', '')
+  for (const [, words, input, output] of script.matchAll(/^(?:npx )?pbarrow (decode (\S+) .* -o (\S+))$/gm)) {
+    const [files, column] = INPUTS[input]
+    const isPublic = '.' in files
+    const run = process.platform === 'win32' || (isPublic && !existsSync(DATA)) ? test.skip : test
+    run(`the command of ${page} that decodes ${input}`, async (t) => {
+      const cwd = project(t)
+      for (const [name, content] of Object.entries(files)) {
+        mkdirSync(dirname(join(cwd, name)), { recursive: true })
+        if (isPublic) cpSync(new URL(content, DATA), join(cwd, name), { recursive: true })
+        else writeFileSync(join(cwd, name), content)
+      }
+      await promisify(exec)(`"$RUNTIME" "$BIN" ${words}`, {
+        cwd,
+        env: { ...process.env, RUNTIME: process.execPath, BIN },
+      })
+      const [table] = await collect(readTable(join(cwd, output)))
+      t.not(table.getChild(column).get(0), null)
+    })
+  }
+}
