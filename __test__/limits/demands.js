@@ -52,6 +52,8 @@ function nulls() {
   return column('numbers', arrow.makeData({ type, length: 1, valueOffsets: Int32Array.of(0, child.length), child }))
 }
 
+const bareRows = () => column('id', arrow.makeData({ type: new arrow.Null(), length: 4e9 }))
+
 function deepColumns() {
   let data = arrow.makeData({ type: new arrow.Null(), length: 1 })
   for (let level = 0; level < 20_000; level++) data = column('next', data).data[0]
@@ -124,10 +126,8 @@ export const DEMANDS = {
     () => converter('Flat', SMALL).encodeAsync(dictionary(new arrow.LargeUtf8())),
   ],
   'a list of nulls to encode': [OUTPUT, () => converter('Node').encode(nulls())],
-  'rows without buffers': [
-    OUTPUT,
-    () => converter('Flat').encode(column('id', arrow.makeData({ type: new arrow.Null(), length: 4e9 }))),
-  ],
+  'rows without buffers': [OUTPUT, () => converter('Flat').encode(bareRows())],
+  'rows without buffers on threads': [OUTPUT, () => converter('Flat').encodeAsync(bareRows())],
   'objects that all differ': [
     OUTPUT,
     () => new Converter('Fork', Descriptors.fromText(FORK)).encode(times(2 ** 14, (row) => ways(row))),

@@ -26,6 +26,9 @@ pub struct Records<'a> {
 }
 
 impl<'a> Records<'a> {
+    /// The bytes that a record counts for besides its own, since an empty one takes time and memory too.
+    pub const ROW_WEIGHT: usize = 16;
+
     pub fn new(offsets: &'a [i32], data: &'a [u8], nulls: Option<&'a NullBuffer>) -> Result<Self> {
         let ascends = offsets.iter().zip(offsets.iter().skip(1)).fold(true, |ascends, (a, b)| ascends & (a <= b));
         let is_inside =
@@ -57,9 +60,9 @@ impl<'a> Records<'a> {
         Self { offsets: &self.offsets[rows.start..=rows.end], validity, ..*self }
     }
 
-    /// The size of the records, where each counts as a little more than its bytes.
+    /// The size of the records, with [`Self::ROW_WEIGHT`] for each.
     pub fn weight(&self) -> usize {
-        self.bytes() + 16 * self.len()
+        self.bytes() + Self::ROW_WEIGHT * self.len()
     }
 
     /// Cuts the records where their weight reaches `weight`, which must not be zero.
@@ -67,7 +70,7 @@ impl<'a> Records<'a> {
         let (mut low, mut high) = (0, self.len());
         while low < high {
             let middle = low.midpoint(high);
-            if self.offsets[middle] as usize - self.offsets[0] as usize + 16 * middle < weight {
+            if self.offsets[middle] as usize - self.offsets[0] as usize + Self::ROW_WEIGHT * middle < weight {
                 low = middle + 1
             } else {
                 high = middle

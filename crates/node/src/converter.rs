@@ -140,9 +140,10 @@ impl Converter {
             let chunks = import::chunks(&columns, &numbers, &buffers, Checks::Layout)?;
             let bytes = buffers.iter().map(Buffer::len).sum::<usize>().max(1);
             let rows = chunks.iter().map(StructArray::len).sum::<usize>();
+            let (memory, allowance) = (Shared::new(bytes), converter.options().limits.allowance(bytes));
+            allowance.check_rows(rows)?;
             let row_bytes = bytes.div_ceil(rows.max(1));
             let slices = slices(&chunks, |left| crew.piece_bytes(left * row_bytes).div_ceil(row_bytes));
-            let (memory, allowance) = (Shared::new(bytes), converter.options().limits.allowance(bytes));
             let pieces = crew.run(slices.len(), move |piece| {
                 let (chunk, first_row, rows) = &slices[piece];
                 binaries(converter.encode(
@@ -235,15 +236,16 @@ fn no_records(errors: &[Error]) -> BinaryArray {
 fn slices(chunks: &[StructArray], most: impl Fn(usize) -> usize) -> Vec<(usize, usize, StructArray)> {
     let (mut slices, mut first_row, rows) = (Vec::new(), 0, chunks.iter().map(StructArray::len).sum::<usize>());
     for (index, chunk) in chunks.iter().enumerate() {
-        let mut rest = chunk.clone();
-        while most(rows - first_row) < rest.len() {
-            let len = most(rows - first_row);
-            slices.push((index, first_row, rest.slice(0, len)));
-            (rest, first_row) = (rest.slice(len, rest.len() - len), first_row + len);
+        let mut start = 0;
+        loop {
+            let len = most(rows - first_row).min(chunk.len() - start);
+            // Slicing counts the nulls again.
+            slices.push((index, first_row, if len == chunk.len() { chunk.clone() } else { chunk.slice(start, len) }));
+            (start, first_row) = (start + len, first_row + len);
+            if start == chunk.len() {
+                break;
+            }
         }
-        let len = rest.len();
-        slices.push((index, first_row, rest));
-        first_row += len;
     }
     slices
 }

@@ -38,7 +38,7 @@ impl Input {
     }
 
     pub fn bytes(&self) -> usize {
-        self.chunks.iter().map(|(offsets, data, _)| data.len() + 16 * offsets.len()).sum()
+        self.chunks.iter().map(|(offsets, data, _)| data.len() + Records::ROW_WEIGHT * offsets.len()).sum()
     }
 
     /// The records in runs, at least one for each chunk. `size` gives the bytes of a run from those that are left.

@@ -75,10 +75,7 @@ impl Encoder {
         call: Call,
     ) -> Result<Outcome<Vec<BinaryArray>>> {
         let binding = self.bind(columns)?;
-        // Rows without buffers cost nothing to ask for, but each has an offset in the output.
-        if rows.len() > call.allowance.left() / 4 {
-            return Err(Full::Limit.into());
-        }
+        call.allowance.check_rows(rows.len())?;
         let arena = Arena::new(call.memory, 0, call.allowance);
         let (output, rejects) = (Output::new(&arena, rows.len()), Rejects::default());
         let mut batch = Batch { setup: &self.setup, binding: &binding, level, call, rows, known, output, rejects };

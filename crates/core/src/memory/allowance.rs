@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Full;
+use crate::error::Error;
 
 #[derive(Debug)]
 pub struct Allowance {
@@ -13,6 +14,11 @@ pub struct Allowance {
 impl Allowance {
     pub const fn new(bytes: usize) -> Self {
         Self { whole: bytes, left: AtomicUsize::new(bytes) }
+    }
+
+    /// Rows without buffers cost nothing to ask for, but each has an offset in the output.
+    pub fn check_rows(&self, rows: usize) -> Result<(), Error> {
+        if rows > self.left() / size_of::<i32>() { Err(Full::Limit.into()) } else { Ok(()) }
     }
 
     pub(crate) fn whole(&self) -> usize {
