@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use arrow_array::RecordBatch;
 use pbarrow_core::error::{self as core, Code, Fault};
@@ -116,6 +116,8 @@ pub struct Progress {
     /// Messages that were written with no field set.
     pub empty: AtomicU64,
     pub is_stopped: AtomicBool,
+    /// A read that the system failed. What a source then says of its file's format is beside the point.
+    pub(crate) failed_read: OnceLock<Error>,
 }
 
 /// The pieces that one thread took, and what came of them besides the sink's output.
@@ -265,6 +267,7 @@ impl<'a> Line<'a> {
         while !intake.is_dry && !self.progress.is_stopped.load(Relaxed) && (pieces.is_empty() || weight < self.appetite)
         {
             let next = guarded(|| intake.source.next());
+            let next = next.map_err(|error| self.progress.failed_read.get().cloned().unwrap_or(error));
             intake.is_dry = !matches!(next, Ok(Some(_)));
             // The source's error waits in line, since a record before it may be bad too.
             pieces.extend(next.unwrap_or_else(|error| Some(Piece::new(0, |_| Err(error)))));

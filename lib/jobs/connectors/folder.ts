@@ -67,7 +67,6 @@ async function onDisk<T>(file: string, work: () => Promise<T>): Promise<T> {
   try {
     return await work()
   } catch (cause) {
-    if (cause instanceof ProtobufError) throw cause
-    throw new ProtobufError('IO', refusal('write', file, cause).message, { file, cause })
+    throw cause instanceof ProtobufError ? cause : refusal('write', file, cause)
   }
 }

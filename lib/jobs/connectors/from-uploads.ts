@@ -87,7 +87,7 @@ function refusalOf(error: unknown): Refusal {
   if (error instanceof Refusal) return error
   if (!(error instanceof ProtobufError)) return new Refusal(400, 'The body is cut short or corrupt.')
   // A sender drops what gets a 400, so that is only for faults of the body, and not for such as a full disk.
-  const isBadBody = ['MALFORMED', 'UNENCODABLE'].includes(error.code) && !/\(os error \d+\)/.test(error.message)
+  const isBadBody = ['MALFORMED', 'UNENCODABLE'].includes(error.code)
   return isBadBody ? new Refusal(400, error.message) : new Refusal(500, 'The server could not read the body.')
 }
 

@@ -1,10 +1,12 @@
 //! Where bytes come from, and how they are unpacked.
 
+#[cfg(all(test, unix))]
+mod tests;
 mod utf16;
 mod window;
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, ErrorKind, Read};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -50,7 +52,7 @@ impl Input {
             Content::File(path) => Box::new(File::open(path).map_err(refused)?),
             Content::Stream(reader) => reader,
         };
-        let mut window = Window::new(Counted { reader, progress: progress.clone() }, size);
+        let mut window = Window::new(Counted { reader, file: self.name.clone(), progress: progress.clone() }, size);
         window.wait_for(4);
         match Packing::of(window.bytes()) {
             Some(packing) => Ok(Window::unpacked(packing.unpack(window.into_reader()).map_err(refused)?)),
@@ -91,6 +93,7 @@ impl Packing {
 
 struct Counted {
     reader: Box<dyn Read + Send>,
+    file: String,
     progress: Arc<Progress>,
 }
 
@@ -99,7 +102,12 @@ impl Read for Counted {
         if self.progress.is_stopped.load(Relaxed) {
             return Err(io::Error::other("the conversion was stopped"));
         }
-        let count = self.reader.read(buffer)?;
+        let count = self.reader.read(buffer).inspect_err(|error| {
+            if error.raw_os_error().is_some() && !matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock)
+            {
+                self.progress.failed_read.get_or_init(|| Failure::system("read", &self.file, error));
+            }
+        })?;
         self.progress.bytes_read.fetch_add(count as u64, Relaxed);
         Ok(count)
     }

@@ -174,6 +174,16 @@ fn reading<T>(file: &str, format: Format, read: impl FnOnce() -> Result<T, Arrow
 fn corrupt(file: &str, format: Format, cause: impl Display) -> Error {
     let kind = if format == Format::Parquet { "a Parquet" } else { "an Arrow" };
     let cause = printable(&cause.to_string());
+    if let Some(error) = system_error(&cause) {
+        return Failure::system("read", file, &error);
+    }
     let cause = format!("it is not {kind} file that can be read ({cause}). Check that it is whole, and its format.");
     Failure::reading(file, Code::Malformed, cause)
+}
+
+/// The disk's error that `words` end with. parquet passes on nothing but the words.
+fn system_error(words: &str) -> Option<io::Error> {
+    let number = words.strip_suffix(')')?.rsplit_once("(os error ")?.1.parse().ok()?;
+    // A seek to before the start comes of a wrong length in the file.
+    Some(io::Error::from_raw_os_error(number)).filter(|error| error.kind() != io::ErrorKind::InvalidInput)
 }
