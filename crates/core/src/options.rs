@@ -90,8 +90,7 @@ impl Options {
         // Spark writes "no limit" as -1.
         self.recursive_fields_max_depth.take_if(|depth| *depth == -1);
         if self.limits.depth > limits::MOST_DEPTH {
-            let (most, depth) = (limits::MOST_DEPTH, self.limits.depth);
-            return Err(Error::option(format!("limits.depth must be from 1 to {most}, not {depth}.")));
+            return Err(Error::option(format!("limits.depth must be from 1 to {}.", limits::MOST_DEPTH)));
         }
         if self.rows.is_none() && !self.parents.is_empty() {
             return Err(Error::option("parents needs rows: it names the fields around the elements that rows picks."));

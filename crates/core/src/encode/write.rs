@@ -104,7 +104,7 @@ impl<I: Isa, H: Heads> Tile for HeadWriter<'_, I, H> {
         let heads = self.heads.at::<N>(first);
         let is_short = H::FIXED.is_none() && tiles::are_short::<H, N>(heads);
         match (H::FIXED, self.tag.size) {
-            (None, ..=2) if is_short => self.write_alike::<N, 2, 1>(first, written, heads),
+            (None, 1..=2) if is_short => self.write_alike::<N, 2, 1>(first, written, heads),
             (Some(4), ..=4) => self.write_alike::<N, 4, 4>(first, written, heads),
             (Some(8), ..=4) => self.write_alike::<N, 4, 8>(first, written, heads),
             _ => self.write_any(first, written, heads),
@@ -142,6 +142,7 @@ impl<I: Isa, H: Heads> HeadWriter<'_, I, H> {
         for at in 0..N {
             let to = lanes_mut::<u8, 16>(out, starts[at] as usize);
             to[..TAG].copy_from_slice(&tag.bytes.to_le_bytes()[..TAG]);
+            // The remainder changes nothing, and spares a check of the bounds.
             to[tag.size as usize % 8..][..OWN].copy_from_slice(&heads[at].to_le_bytes()[..OWN]);
         }
     }

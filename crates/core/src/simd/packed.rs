@@ -1,5 +1,5 @@
-//! Runs of varints, and the way to read and write them one by one. The ends of 64 bytes of them are found at once, so that no value waits
-//! for the length of the one before it.
+//! Runs of varints, and the way to read and write them one by one. The ends of 64 bytes of them are found at once, so
+//! that no value waits for the length of the one before it.
 
 use super::{HIGH_BITS, Isa, lanes};
 use crate::wire::varint;

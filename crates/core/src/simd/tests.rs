@@ -89,25 +89,30 @@ fn a_running_sum_of_the_first_odd_numbers_is_the_squares() {
     }
 }
 
+/// Two pieces of twos with three ones between them, and after them the `slack` that the allocation ends with.
+fn two_pieces(len: usize, slack: usize) -> Vec<u8> {
+    [vec![2; len], vec![1; 3], vec![2; len], vec![1; slack]].concat()
+}
+
+fn copied<const SHORT: usize>(level: Level, len: usize) -> Vec<u8> {
+    let (mut out, data) = (vec![1; 2 * len + 3 + SHORT], vec![2; len.max(SHORT) + 1]);
+    let pieces = Pieces { from: &[0, 1], to: &[0, len as u32 + 3], lengths: &[len as u32; 2] };
+    with_isa!(level, |isa| isa.enable(|| isa.copy_pieces::<2, SHORT>(&mut out, &data, pieces)));
+    out
+}
+
 #[test]
 fn short_writes_leave_the_bytes_between_them() {
     for level in Level::available() {
         for len in 0..=70 {
-            let expected = |len: usize| [vec![2; len], vec![1; 3], vec![2; len], vec![1; 197 - 2 * len]].concat();
-            let (lengths, to, mut out) = (&[len as u32; 2], &[0, len as u32 + 3], [1; 200]);
-            let pieces = Pieces { from: &[0, 20], to, lengths };
-            with_isa!(level, |isa| isa.enable(|| isa.copy_pieces::<2, 32>(&mut out, &[2; 90], pieces)));
-            assert_eq!(out.to_vec(), expected(len), "{level:?}");
-            if len <= 8 {
-                out = [1; 200];
-                with_isa!(level, |isa| isa.enable(|| isa.put_words(
-                    &mut out,
-                    to,
-                    &[0x0202_0202_0202_0202; 2],
-                    lengths
-                )));
-                assert_eq!(out.to_vec(), expected(len), "{level:?}");
-            }
+            assert_eq!(copied::<32>(level, len), two_pieces(len, 32), "{level:?}");
+            assert_eq!(copied::<64>(level, len), two_pieces(len, 64), "{level:?}");
+        }
+        for len in 0..=8 {
+            let (mut out, words) = (vec![1; len + 11], [u64::from_le_bytes([2; 8]); 2]);
+            let (to, sizes) = ([0, len as u32 + 3], [len as u32; 2]);
+            with_isa!(level, |isa| isa.enable(|| isa.put_words(&mut out, &to, &words, &sizes)));
+            assert_eq!(out, two_pieces(len, 8 - len), "{level:?}");
         }
     }
 }
