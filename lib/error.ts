@@ -2,7 +2,7 @@
  * - `SCHEMA`: the schema cannot be read, lacks the message, or cannot become columns.
  * - `OPTION`: an option or an argument is wrong.
  * - `MALFORMED`: a record or a file is not valid.
- * - `UNENCODABLE`: a column or a value does not fit its field.
+ * - `UNENCODABLE`: a column or a value does not fit its field, or a row of JSON or CSV cannot be parsed.
  * - `LIMIT`: the schema or the input is past a limit.
  * - `IO`: a disk, a store or a server has failed or refused.
  */
@@ -10,12 +10,19 @@ export type ErrorCode = 'SCHEMA' | 'OPTION' | 'MALFORMED' | 'UNENCODABLE' | 'LIM
 
 /** The members of a `ProtobufError` that apply, and its `cause`. */
 interface Details {
+  /** The position of the record or row. */
   row?: number | null
+  /** The field at fault. */
   path?: string | null
+  /** The position of the fault in the record. */
   offset?: number | null
+  /** The bad record. */
   bytes?: Uint8Array | null
+  /** The file at fault. */
   file?: string | null
+  /** Where the record starts in its file. */
   fileOffset?: number | null
+  /** The error that led to this one. */
   cause?: unknown
 }
 

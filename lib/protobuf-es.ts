@@ -2,8 +2,11 @@
 
 /** What protobuf-es generates for a file. */
 interface GeneratedFile {
+  /** Tells it from a message. */
   readonly kind: 'file'
+  /** Its `FileDescriptorProto`. */
   readonly proto: object
+  /** The files that it imports. */
   readonly dependencies: readonly GeneratedFile[]
 }
 

@@ -1,4 +1,4 @@
-// Compares the built package's types and the command's flags with the reports in `api/`. `--update` rewrites those.
+// Compares the built package's exports and the command's flags with the reports in `api/`. `--update` rewrites those.
 import { execFileSync } from 'node:child_process'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
@@ -36,15 +36,20 @@ function typesReport(name, types) {
 mkdirSync(FRESH, { recursive: true })
 const help = (/** @type {string} */ command) => execFileSync(process.execPath, ['bin/pbarrow.js', command, '--help'])
 const reports = new Map([['cli.txt', COMMANDS.map(help).join('\n')]])
+// The reports of types show a class alike whether or not it can be imported at run time.
+let values = ''
 for (const [path, { types }] of Object.entries(JSON.parse(readFileSync('package.json', 'utf8')).exports)) {
   const name = path.slice(2) || 'index'
-  if (types) reports.set(`${name}.api.md`, typesReport(name, types))
+  if (!types) continue
+  reports.set(`${name}.api.md`, typesReport(name, types))
+  const entry = `pbarrow${path.slice(1)}`
+  for (const value of Object.keys(await import(entry))) values += `${entry} ${value}\n`
 }
+reports.set('values.txt', values)
 
 for (const [file, report] of reports) {
   if (process.argv.includes('--update')) writeFileSync(`api/${file}`, report)
-  const exported = report.split(/^(?=\/\/ @)/m).filter((declaration) => /^export /m.test(declaration))
-  if (exported.join().includes('(undocumented)')) fail(`api/${file} has a public name with no doc comment.`)
+  if (report.includes('(undocumented)')) fail(`api/${file} has a public name with no doc comment.`)
   if (report !== readFileSync(`api/${file}`, 'utf8'))
     fail(`api/${file} is out of date. Run \`npm run api -- --update\`, and check that the change breaks no program.`)
 }

@@ -6,7 +6,7 @@ import type { Kafka } from 'kafkajs'
 
 import { Converter } from '../converter.js'
 import { ProtobufError } from '../error.js'
-import { decode, fromKafka, runJob, toDelta, type Report } from '../jobs/index.js'
+import { decode, fromKafka, runJob, toDelta, type JobReport } from '../jobs/index.js'
 import { connect, kafkaError } from '../jobs/kafka/client.js'
 import { loadLake } from '../jobs/lake.js'
 import { Registry, type RegistryConverter, type RegistryOptions } from '../registry/index.js'
@@ -55,12 +55,12 @@ async function run(flags: IngestFlags): Promise<void> {
   for (const signal of SIGNALS) process.on(signal, abort)
   let saidAt = performance.now()
   const on = {
-    afterCheckpoint(_: unknown, { written }: Report) {
+    afterCheckpoint(_: unknown, { written }: JobReport) {
       if (flags.quiet || performance.now() - saidAt < PROGRESS_MS) return
       saidAt = performance.now()
       say([`${count(written, 'row')} so far.`])
     },
-    teardown: (report: Report) => say(closing(report, dropped, flags)),
+    teardown: (report: JobReport) => say(closing(report, dropped, flags)),
   }
   const batch = { rows: flags.batchRows, ms: millis(flags.batchSeconds) }
   await runJob({ name: flags.name, from, through, to, rejects, batch, on, signal: stop.signal })
@@ -163,7 +163,11 @@ async function attempt(call: Promise<unknown>): Promise<void> {
   clearTimeout(timer)
 }
 
-function closing({ written, skipped, rejected }: Report, dropped: number, { rejects, quiet }: IngestFlags): string[] {
+function closing(
+  { written, skipped, rejected }: JobReport,
+  dropped: number,
+  { rejects, quiet }: IngestFlags,
+): string[] {
   const lines = quiet ? [] : [`Wrote ${count(written, 'row')}.`]
   if (skipped > 0 && !quiet) lines.push(`Skipped ${count(skipped, 'row')} that the tables had already.`)
   if (rejects !== undefined)

@@ -1,13 +1,13 @@
 export type {
   Compression,
+  FileSource,
+  FileTarget,
   Framing,
   ReadProtobufOptions,
   ReadTableOptions,
-  Source,
   Summary,
   TableFormat,
   Tables,
-  Target,
   WriteProtobufOptions,
   WriteTableOptions,
 } from './options.js'

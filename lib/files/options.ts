@@ -1,13 +1,13 @@
 import type { RecordBatch, Schema, Table } from 'apache-arrow'
 
 /** Paths, folders, glob patterns or file URLs, `'-'` for standard input, or streams of bytes. They are read in order. */
-export type Source = OneSource | readonly OneSource[]
+export type FileSource = OneSource | readonly OneSource[]
 
-/** One entry of a `Source`. */
+/** One entry of a `FileSource`. */
 type OneSource = string | URL | AsyncIterable<Uint8Array>
 
 /** A path or a file URL, `'-'` for standard output, or a writable stream, which is ended. */
-export type Target = string | URL | NodeJS.WritableStream
+export type FileTarget = string | URL | NodeJS.WritableStream
 
 /** One table, or any number of them. */
 export type Tables = Table | RecordBatch | Iterable<Table | RecordBatch> | AsyncIterable<Table | RecordBatch>

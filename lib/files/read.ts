@@ -10,7 +10,7 @@ import { ProtobufError } from '../error.js'
 import { PARTS } from '../internal.js'
 import { shown } from '../wording.js'
 import { lister } from './inputs.js'
-import type { Framing, ReadProtobufOptions, ReadTableOptions, Source } from './options.js'
+import type { FileSource, Framing, ReadProtobufOptions, ReadTableOptions } from './options.js'
 import { messageFiles, tableFiles } from './origins.js'
 import { checkNames, flag, FORMATS, framingToRead, oneOf } from './request.js'
 import { transfer, type Origin } from './transfer.js'
@@ -57,7 +57,7 @@ export class Reading implements AsyncIterable<Table> {
  * ahead of the loop that takes them. An input without rows gives one empty table, so that the schema is not lost.
  */
 export function readProtobuf(
-  source: Source,
+  source: FileSource,
   converter: Converter,
   options?: ReadProtobufOptions,
 ): AsyncIterable<Table> {
@@ -87,7 +87,7 @@ export function readProtobuf(
 let anyMessage: Converter | undefined
 
 /** Reads messages as they are, into a binary column, `value`. With no schema to try it by, the framing is trusted. @internal */
-export function readMessages(source: Source, framing: Framing, signal?: AbortSignal): Reading {
+export function readMessages(source: FileSource, framing: Framing, signal?: AbortSignal): Reading {
   anyMessage ??= new Converter('Any', Descriptors.fromText('syntax = "proto3"; message Any {}'))
   const [list, { native, settings }] = [lister(source), anyMessage[PARTS]]
   return new Reading('messages', async () => ({
@@ -102,7 +102,7 @@ export function readMessages(source: Source, framing: Framing, signal?: AbortSig
  * Reads Parquet, Arrow, JSON Lines or CSV as a series of tables. Text gets its types from `schema`, or from the message
  * if the result is passed to `writeProtobuf`. With neither, the first rows of JSON Lines decide, and CSV stays text.
  */
-export function readTable(source: Source, options?: ReadTableOptions): AsyncIterable<Table> {
+export function readTable(source: FileSource, options?: ReadTableOptions): AsyncIterable<Table> {
   const { format, exactText, schema, signal } = checkNames(options, ['format', 'exactText', 'schema', 'signal'])
   if (schema !== undefined && !Array.isArray(schema?.fields)) {
     throw new ProtobufError('OPTION', `cannot use ${shown(schema)} for schema: it must be an Arrow Schema.`)

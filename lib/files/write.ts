@@ -9,7 +9,7 @@ import type { Converter } from '../converter.js'
 import { ProtobufError } from '../error.js'
 import { PARTS } from '../internal.js'
 import { shown } from '../wording.js'
-import type { Summary, Tables, Target, WriteProtobufOptions, WriteTableOptions } from './options.js'
+import type { FileTarget, Summary, Tables, WriteProtobufOptions, WriteTableOptions } from './options.js'
 import { partsOf, Reading } from './read.js'
 import { checkNames, toMessageFile, toTableFile, type To } from './request.js'
 import { destination, save, type Origin, type Supply } from './transfer.js'
@@ -23,7 +23,7 @@ const MESSAGES = new Struct([new Field('value', new Binary(), true)])
  * Writes tables with the same columns as one file of Parquet, Arrow, JSON Lines or CSV. The file gets its name only
  * when it is complete.
  */
-export async function writeTable(target: Target, tables: Tables, options?: WriteTableOptions): Promise<Summary> {
+export async function writeTable(target: FileTarget, tables: Tables, options?: WriteTableOptions): Promise<Summary> {
   const { signal, ...given } = checkNames(options, ['format', 'compression', 'exactText', 'signal'])
   const output = destination(target)
   const to = toTableFile(output.name, given)
@@ -52,7 +52,7 @@ export async function writeTable(target: Target, tables: Tables, options?: Write
 
 /** Encodes each row of the tables as a message, and writes them as one file, which gets its name when it is complete. */
 export async function writeProtobuf(
-  target: Target,
+  target: FileTarget,
   tables: Tables,
   converter: Converter,
   options?: WriteProtobufOptions,

@@ -1,5 +1,5 @@
 export type { Checkpoint } from './checkpoint.js'
-export type { Failure, Hooks, Job, Report } from './job.js'
+export type { Failure, Hooks, Job, JobReport } from './job.js'
 export type { Batch, Batching, Position, Receipt, Resumption, Sink, Source, Step, StepContext } from './parts.js'
 export { runJob } from './run.js'
 export type { StepReport } from './steps.js'

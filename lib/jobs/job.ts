@@ -32,7 +32,7 @@ export interface Job {
 type AnyStep = { step(...args: Parameters<Step>): ReturnType<Step> }['step']
 
 /** What a job has done in this run. Hooks see it as it grows. */
-export interface Report {
+export interface JobReport {
   /** Where every partition stands, as of the last batch that was written. */
   position: Position
   /** The rows that the source gave. */
@@ -62,17 +62,17 @@ export interface Hooks {
   /** With the checkpoint that was found, before it is used. */
   recover?(checkpoint: Checkpoint): unknown
   /** When the source and the sinks are open. */
-  start?(report: Report): unknown
+  start?(report: JobReport): unknown
   /** Before each checkpoint, when the steps' async work is done. Its result is saved as the checkpoint's `data`. */
-  checkpoint?(checkpoint: Checkpoint, report: Report): unknown
+  checkpoint?(checkpoint: Checkpoint, report: JobReport): unknown
   /** When the sinks have committed, the file is saved and the source has been told. */
-  afterCheckpoint?(checkpoint: Checkpoint, report: Report): unknown
+  afterCheckpoint?(checkpoint: Checkpoint, report: JobReport): unknown
   /** With an error, before it ends the job. If a step threw it, returning `'skip'` goes on without the batch. */
   error?(error: unknown, failure: Failure): unknown
   /** After the last checkpoint, when the source has ended or `signal` has stopped the job. */
-  finish?(report: Report): unknown
+  finish?(report: JobReport): unknown
   /** Last, when everything is closed, after a failure too. */
-  teardown?(report: Report): unknown
+  teardown?(report: JobReport): unknown
 }
 
 const HOOKS = ['setup', 'recover', 'start', 'checkpoint', 'afterCheckpoint', 'error', 'finish', 'teardown']

@@ -4,14 +4,14 @@ import { toPath } from '../descriptors.js'
 import { CheckpointFile, type Checkpoint } from './checkpoint.js'
 import { gather } from './gather.js'
 import { Intake } from './intake.js'
-import { checkJob, type Failure, type Hooks, type Job, type Report } from './job.js'
+import { checkJob, type Failure, type Hooks, type Job, type JobReport } from './job.js'
 import type { Extent } from './offsets.js'
 import type { Batch, Position, Receipt, Sink } from './parts.js'
 import { divide, join, type Piece } from './pieces.js'
 import { StepFailure, Steps, type Pass } from './steps.js'
 
 /** Runs a job until its source ends or its signal stops it. If anything fails, it closes everything and rejects. */
-export async function runJob(job: Job): Promise<Report> {
+export async function runJob(job: Job): Promise<JobReport> {
   checkJob(job)
   return new Run(job).toEnd()
 }
@@ -22,7 +22,7 @@ class Run {
   readonly #file: CheckpointFile | undefined
   readonly #failed = new AbortController()
   readonly #steps: Steps
-  readonly #report: Report
+  readonly #report: JobReport
   /** What to do at the end, in reverse. */
   readonly #closers: (() => unknown)[] = []
   /** What the `error` hook is to be told if something throws now, or null if it has been told. */
@@ -37,7 +37,7 @@ class Run {
     this.#report = { position: {}, read: 0, written: 0, skipped: 0, rejected: 0, steps: this.#steps.reports }
   }
 
-  async toEnd(): Promise<Report> {
+  async toEnd(): Promise<JobReport> {
     const errors: unknown[] = []
     const attempt = async (work: () => unknown) => work()
     await this.#loop()

@@ -1,3 +1,3 @@
-export type { RegistryDecodeOptions, RegistryConverter } from './converter.js'
+export { RegistryConverter, type RegistryDecodeOptions } from './converter.js'
 export type { RegistryConverterOptions, RegistryOptions, TlsOptions } from './options.js'
 export { Registry } from './registry.js'

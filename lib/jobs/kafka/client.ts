@@ -7,31 +7,45 @@ export type Bytes = Uint8Array | string
 
 /** A record that a consumer has fetched. */
 export interface KafkaMessage {
+  /** Null or absent for a record without one. */
   key?: Bytes | null
+  /** Null or absent for a tombstone. */
   value?: Bytes | null
+  /** Its place in the partition, in decimal digits. */
   offset: string
+  /** Milliseconds since 1970, in decimal digits. */
   timestamp?: string
+  /** A name that repeats has a list. */
   headers?: Record<string, Bytes | Bytes[] | undefined>
 }
 
 /** A record for a producer to send. */
 export interface Outgoing {
+  /** Null leaves the choice of partition to the producer. */
   key: Buffer | null
+  /** Null is a tombstone. */
   value: Buffer | null
+  /** By name. */
   headers?: Record<string, Buffer>
 }
 
 /** What a consumer passes to `eachBatch`. */
 export interface Fetched {
+  /** Records of one partition, in order. */
   batch: { topic: string; partition: number; highWatermark?: string; messages: KafkaMessage[] }
+  /** Marks the records up to this one as taken. */
   resolveOffset(offset: string): void
+  /** Keeps the consumer in its group during a wait. */
   heartbeat(): Promise<void>
 }
 
 /** A place in a partition. */
 export interface TopicOffset {
+  /** The topic's name. */
   topic: string
+  /** From 0. */
   partition: number
+  /** Of the next record to read, in decimal digits. */
   offset: string
 }
 
