@@ -13,6 +13,22 @@ const PATIENCE = 5
 /** Each call starts from an idle process, so that it does not compete with the collection of the last one's output. */
 const rest = () => setTimeout(60)
 
+const median = (values: number[]) => values.toSorted((first, second) => first - second)[values.length >> 1]
+
+/** A fastest pass on two threads needs both cores to be quiet at once, so medians are compared too. */
+async function typicalGain(...calls: (() => Promise<unknown>)[]): Promise<number> {
+  const spent = calls.map((): number[] => [])
+  for (let run = 0; run < 41; run++) {
+    for (const [at, call] of calls.entries()) {
+      await rest()
+      const start = performance.now()
+      await call()
+      spent[at].push(performance.now() - start)
+    }
+  }
+  return median(spent[0]) / median(spent[1])
+}
+
 /** The longest gap between turns of the event loop, and all its busy time, as shares of a call: medians of several. */
 async function sharesHeld(call: () => Promise<unknown>): Promise<string[]> {
   const [longest, total]: number[][] = [[], []]
@@ -26,9 +42,7 @@ async function sharesHeld(call: () => Promise<unknown>): Promise<string[]> {
     longest.push(Math.max(...turns.slice(1).map((turn, at) => turn - turns[at])) / whole)
     clearInterval(timer)
   }
-  return [longest, total].map(
-    (shares) => `${Math.round(100 * shares.toSorted((first, second) => first - second)[10])}%`,
-  )
+  return [longest, total].map((shares) => `${Math.round(100 * median(shares))}%`)
 }
 
 export async function compareThreads(workload: Workload): Promise<void> {
@@ -40,7 +54,17 @@ export async function compareThreads(workload: Workload): Promise<void> {
     encode: [() => one.encode(table), () => one.encodeAsync(table), () => two.encodeAsync(table)],
   } as const
   const rows = [
-    ['', 'sync', 'one thread', 'two threads', 'two against one', 'two against sync', 'longest hold', 'busy'],
+    [
+      '',
+      'sync',
+      'one thread',
+      'two threads',
+      'two against one',
+      'by medians',
+      'two against sync',
+      'longest hold',
+      'busy',
+    ],
   ]
   for (const [name, [sync, onOne, onTwo]] of Object.entries(calls)) {
     const pass =
@@ -51,9 +75,10 @@ export async function compareThreads(workload: Workload): Promise<void> {
       { sync: pass(sync), one: pass(onOne), two: pass(onTwo) },
       { beforeEach: rest, patience: PATIENCE },
     )
+    const gains = [best.one / best.two, await typicalGain(onOne, onTwo), best.sync / best.two]
     const held = await sharesHeld(onTwo)
     const nanos = [best.sync, best.one, best.two].map((total) => figure(total / ROWS))
-    rows.push([name, ...nanos, times(best.one / best.two), times(best.sync / best.two), ...held])
+    rows.push([name, ...nanos, ...gains.map(times), ...held])
   }
   printTable(`Nanoseconds a message, ${figure(ROWS)} rows of ${workload.name} in one call`, rows)
 }

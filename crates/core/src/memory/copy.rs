@@ -13,6 +13,9 @@ const PIECE: usize = 1 << 20;
 /// More threads than this gain nothing, as memory is the limit.
 const MOST_THREADS: usize = 4;
 
+/// A copy this large would have left the cache by the time that it is read.
+const UNCACHED: usize = 16 << 20;
+
 /// A buffer that is given many times, as the slices of a view column give theirs, is copied once.
 pub fn copy(buffers: &[Buffer], threads: usize) -> Result<Vec<Buffer>> {
     let (mut distinct, mut known) = (Vec::new(), HashMap::<_, _, foldhash::fast::RandomState>::default());
@@ -40,7 +43,8 @@ fn copy_each(buffers: &[&Buffer], threads: usize) -> Result<Vec<Buffer>> {
         .flat_map(|(to, from)| to[..from.len()].chunks_mut(PIECE).zip(from.chunks(PIECE)));
     let pieces = Mutex::new(pieces.collect::<Vec<_>>());
     let next = || pieces.lock().unwrap_or_else(PoisonError::into_inner).pop();
-    let work = || std::iter::from_fn(next).for_each(|(to, from)| to.copy_from_slice(from));
+    let copy = if total < UNCACHED { <[u8]>::copy_from_slice } else { copy_past_cache };
+    let work = || std::iter::from_fn(next).for_each(|(to, from)| copy(to, from));
     std::thread::scope(|scope| {
         for _ in 1..threads.min(MOST_THREADS).min(total / PIECE) {
             // If no thread can be had, this one does its share.
@@ -49,4 +53,49 @@ fn copy_each(buffers: &[&Buffer], threads: usize) -> Result<Vec<Buffer>> {
         work();
     });
     Ok(blocks.into_iter().zip(buffers).map(|(block, from)| arena.freeze(block, from.len())).collect())
+}
+
+/// Stores that go straight to memory need not first fetch what they overwrite.
+#[cfg(target_arch = "x86_64")]
+fn copy_past_cache(to: &mut [u8], from: &[u8]) {
+    use std::arch::x86_64::{__m128i, _mm_sfence, _mm_stream_si128};
+    let (head, vectors, tail) = bytemuck::pod_align_to_mut::<u8, __m128i>(to);
+    let (first, rest) = from.split_at(head.len());
+    let (middle, last) = rest.split_at(size_of_val(vectors));
+    head.copy_from_slice(first);
+    tail.copy_from_slice(last);
+    // SAFETY: every x86-64 has SSE2, each store is through a reference, and the fence comes before any other access.
+    unsafe {
+        vectors
+            .iter_mut()
+            .zip(middle.as_chunks::<16>().0)
+            .for_each(|(to, from)| _mm_stream_si128(to, bytemuck::cast(*from)));
+        _mm_sfence();
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn copy_past_cache(to: &mut [u8], from: &[u8]) {
+    to.copy_from_slice(from);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_past_the_cache_takes_any_size_and_alignment() {
+        for (skipped, len) in (0..17).flat_map(|skipped| (0..70).map(move |len| (skipped, len))) {
+            let (from, mut to) = ((1..=len as u8).collect::<Vec<_>>(), vec![0; skipped + len]);
+            copy_past_cache(&mut to[skipped..], &from);
+            assert_eq!(to, [vec![0; skipped], from].concat());
+        }
+    }
+
+    #[test]
+    fn buffers_that_are_large_together_are_copied_whole_on_threads() {
+        let sizes = [UNCACHED + 5, 0, 3, PIECE - 1];
+        let buffers = sizes.map(|size| Buffer::from_iter((0..size).map(|at| (at % 251) as u8)));
+        assert!(copy(&buffers, 3).unwrap() == buffers);
+    }
 }
