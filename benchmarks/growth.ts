@@ -24,13 +24,15 @@ function peaks(name: string, scale: number): number[] {
 export async function compareGrowth(): Promise<void> {
   const rows = [['', 'decode time', 'encode time', 'decode peak', 'encode peak', 'larger peaks, MB']]
   for (const [name, make] of Object.entries(CASES)) {
-    // The smaller is run ten times and its results are kept, so that both fill as much memory.
+    // The smaller runs on ten copies and its results are kept, so that both read and fill as much memory.
     const [small, large] = [1, 10].map((scale) => {
-      const [converter, messages] = make(scale)
-      const [table, calls] = [converter.decode(messages), Array.from({ length: 10 / scale })]
+      const copies = Array.from({ length: 10 / scale }, () => make(scale))
+      const [[converter]] = copies
+      const decode = () => copies.map(([, messages]) => converter.decode(messages))
+      const tables = decode()
       return {
-        decode: () => void calls.map(() => converter.decode(messages)),
-        encode: () => void calls.map(() => converter.encode(table)),
+        decode: () => void decode(),
+        encode: () => void tables.map((table) => converter.encode(table)),
       }
     })
     const best = await race({ decode: small.decode, Decode: large.decode, encode: small.encode, Encode: large.encode })
