@@ -75,6 +75,10 @@ test('a stop writes what was pushed, and end with an error fails the job', async
   await t.throwsAsync(rowsOf({ from: failed }), { message: 'upstream' })
 })
 
+/** On Bun, any web stream could be the body of a Response, so one of whole chunks is passed as its iterator. */
+const IS_BUN = 'bun' in process.versions
+const whole = (stream) => (IS_BUN ? stream.values() : stream)
+
 const INPUTS = {
   'a list of messages': () => MESSAGES,
   'a generator of lists': function* () {
@@ -82,7 +86,7 @@ const INPUTS = {
     yield MESSAGES.slice(40)
   },
   'a stream of objects': () => Readable.from(MESSAGES),
-  'a web stream': () => Readable.toWeb(Readable.from(MESSAGES)),
+  'a web stream': () => whole(Readable.toWeb(Readable.from(MESSAGES))),
   'an async function': () => async () => MESSAGES,
 }
 for (const [name, make] of Object.entries(INPUTS)) {
@@ -252,22 +256,24 @@ test('an input that is shorter than its id once was is refused', async (t) => {
   await t.throwsAsync(rowsOf({ from, checkpoint }), refusal('OPTION', /10 rows, and once had 100/))
 })
 
-test('the body of a Response is bytes, and a stop cancels a web stream', async (t) => {
+test('the body of a Response is bytes', async (t) => {
   const body = () => new Response(frame('varint', MESSAGES)).body
   t.throws(() => fromIterable(body()), refusal('OPTION', /framing/))
   t.throws(() => fromIterable(MESSAGES, { exactText: true }), refusal('OPTION', /format/))
   t.deepEqual(await rowsOf({ from: fromIterable(body(), { framing: 'varint' }), through }), items(100))
-
-  let isCancelled = false
-  const stop = new AbortController()
-  // On Bun, a web stream could always be a body, so it is taken only with a framing.
-  const isBun = 'bun' in process.versions
-  const first = isBun ? frame('varint', MESSAGES) : MESSAGES[0]
-  const idle = new ReadableStream({ start: (queue) => queue.enqueue(first), cancel: () => (isCancelled = true) })
-  const from = fromIterable(idle, isBun ? { framing: 'varint' } : {})
-  await rowsOf({ from, on: { afterCheckpoint: () => stop.abort() }, signal: stop.signal })
-  await until(() => isCancelled)
 })
+
+for (const framing of IS_BUN ? ['varint'] : [undefined, 'varint', 'u32be']) {
+  test(`a web stream of ${framing ?? 'messages'} that stalls gives its rows, and a stop cancels it`, async (t) => {
+    let isCancelled = false
+    const stop = new AbortController()
+    const first = framing ? frame(framing, MESSAGES.slice(0, 3)) : MESSAGES.slice(0, 3)
+    const idle = new ReadableStream({ start: (queue) => queue.enqueue(first), cancel: () => (isCancelled = true) })
+    const [from, on] = [fromIterable(idle, { framing }), { afterCheckpoint: () => stop.abort() }]
+    t.deepEqual(await rowsOf({ from, through, on, signal: stop.signal }), items(3))
+    await until(() => isCancelled)
+  })
+}
 
 test('fromRows reads a Map, and rounds neither a value nor a key', async (t) => {
   t.deepEqual(await rowsOf({ from: fromRows([new Map([['m', new Map([['a', 1]])]])]) }), [{ m: { a: 1 } }])

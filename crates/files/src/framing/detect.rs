@@ -14,6 +14,10 @@ const LARGEST_SAMPLE: usize = 64 << 20;
 
 /// The framing to read `window` with. Nothing is taken out of it.
 pub fn detect(window: &mut Window, file: &str, expected: Expected, asked: Option<Framing>) -> Result<Framing> {
+    // No sample could change this, so a slow stream need not wait for one.
+    if let Some(asked) = asked.filter(|_| expected.is_any()) {
+        return Ok(asked);
+    }
     let mut wanted = FIRST_SAMPLE;
     loop {
         let mut has_stalled = false;
@@ -85,9 +89,9 @@ impl Sample<'_> {
     /// The user's word stands, unless the sample plainly is something else.
     fn check(self, asked: Framing) -> Result<Trial, String> {
         let own = self.trial(asked);
-        // A message without fields stands for any, when records are read undecoded, and nothing is plain from it.
-        let is_any = self.expected.descriptors[self.expected.message].fields.is_empty();
-        if is_any || own.fit == Fit::Exact && (asked != Framing::Varint || self.bytes.first() != Some(&0)) {
+        if self.expected.is_any()
+            || own.fit == Fit::Exact && (asked != Framing::Varint || self.bytes.first() != Some(&0))
+        {
             return Ok(own);
         }
         let trials = self.trials();

@@ -50,6 +50,11 @@ pub struct Trial {
 }
 
 impl Expected<'_> {
+    /// A message without fields stands for any, when records are read undecoded, and nothing is plain from it.
+    pub fn is_any(self) -> bool {
+        self.descriptors[self.message].fields.is_empty()
+    }
+
     /// `is_whole` says that the sample is all of the file.
     pub fn trial(self, framing: Framing, sample: &[u8], is_whole: bool) -> Trial {
         if framing == Framing::Single {
